@@ -8,6 +8,7 @@ mod damage;
 mod demo;
 mod faltering;
 mod fills;
+mod hits;
 mod listener;
 pub mod load;
 mod manifests;

@@ -128,6 +128,7 @@ impl Selection {
         let parts = match self {
             Self::Whole => return (size > Size::ZERO).then_some(0..size.0),
             Self::Unsatisfiable => return None,
+            Self::Parts(parts) if parts.len() == 1 => return parts.first().cloned(),
             Self::Parts(parts) => parts,
         };
         let stride = chunking.chunk_size().map_or(u64::MAX, |size| size.0);

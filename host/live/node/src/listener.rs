@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use http::{Request, Response};
 use hyper::body::{Body, Incoming};
 use hyper::server::conn::http1;
@@ -105,11 +106,13 @@ impl Listener {
         }
     }
 
-    pub async fn serve<F, B>(
+    /// `connect` gives the handler of each peer's connection.
+    pub async fn serve<H, F, B>(
         self,
-        handle: impl Fn(Request<Incoming>, IpAddr) -> F + Clone + Send + 'static,
+        connect: impl Fn(IpAddr) -> H,
         mut stop: watch::Receiver<bool>,
     ) where
+        H: Fn(Request<Incoming>) -> F + Send + 'static,
         F: Future<Output = Response<B>> + Send + 'static,
         B: Body<Data: Send, Error = std::io::Error> + Send + 'static,
     {
@@ -127,11 +130,8 @@ impl Listener {
                 _ = stop.wait_for(|stop| *stop) => break,
             };
             if let Ok(place) = Arc::clone(&places).try_acquire_owned() {
-                let handle = handle.clone();
-                let service = service_fn(move |request| {
-                    let response = handle(request, peer);
-                    async move { Ok::<_, Infallible>(response.await) }
-                });
+                let handle = connect(peer);
+                let service = service_fn(move |request| handle(request).map(Ok::<_, Infallible>));
                 let connection =
                     connections.watch(http.serve_connection(TokioIo::new(stream), service));
                 tokio::spawn(async move { drop((connection.await, place)) });

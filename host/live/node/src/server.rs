@@ -114,8 +114,11 @@ impl Server {
         }
         let (cache, controller) = (Arc::clone(&control.cache), Arc::clone(&control));
         let (stopping, stopped) = watch::channel(false);
-        let serve_client = move |request, client| Arc::clone(&cache).handle(request, client);
-        let serve_admin = move |request, _| Arc::clone(&controller).handle(request);
+        let serve_client = move |peer| Arc::clone(&cache).connect(peer);
+        let serve_admin = move |_| {
+            let controller = Arc::clone(&controller);
+            move |request| Arc::clone(&controller).handle(request)
+        };
         let clients = tokio::spawn(clients.serve(serve_client, stopped.clone()));
         let admin = tokio::spawn(admin.serve(serve_admin, stopped));
         let reload = async {

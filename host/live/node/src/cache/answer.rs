@@ -1,26 +1,24 @@
 //! Turns a resolved request into its response.
 
-use std::collections::VecDeque;
-use std::ops::Range;
 use std::sync::Arc;
 
 use fillgate_edge::range::{Selection, Wanted};
-use fillgate_text::hex;
-use fillgate_wit::{Request, Segment, Size, Verdict};
-use http::{HeaderValue, Method, StatusCode, header};
+use fillgate_wit::{Request, Segment, Verdict};
+use http::{Method, StatusCode, header};
 
 use super::Cache;
 use super::client_request::ClientRequest;
 use super::delivery::{Delivery, Part};
 use super::download::Transfer;
+use super::head::{head_of, not_modified, redirect, unsatisfiable};
 use super::origin::OriginError;
 use super::resolve::{Resolution, not_cached};
 use super::version::Version;
 use super::windows::Windows;
+use crate::clock;
 use crate::http::cache_status::{Outcome, Pass};
 use crate::http::conditions::{Judgement, judge};
-use crate::http::{Response, carried_cost, checksums, empty, fields, text};
-use crate::{clock, folder};
+use crate::http::{Response, carried_cost, fields};
 
 /// What a request gets of a version.
 pub enum Plan {
@@ -191,82 +189,4 @@ impl Transfer {
         }
         outcome.mark(response.map(|_| delivery.into_body()))
     }
-}
-
-/// A response with no body yet, and what its body is to be.
-fn head_of(version: &Version, selection: &Selection) -> (Response, VecDeque<Part>) {
-    let (mut response, size) =
-        (from_stored(version, StatusCode::PARTIAL_CONTENT), version.size().0);
-    let content_range = |part: &Range<u64>| fields::range_text(part, size);
-    let parts = match selection {
-        Selection::Parts(parts) if parts.len() > 1 => {
-            // Unforeseeable, so that no object can hold it.
-            let boundary = hex(&folder::random::<16>().unwrap_or_default());
-            let content_type = response.headers_mut().remove(header::CONTENT_TYPE);
-            let content_type = content_type
-                .map(|value| [b"Content-Type: ", value.as_bytes(), b"\r\n"].concat())
-                .unwrap_or_default();
-            let multipart = format!("multipart/byteranges; boundary={boundary}");
-            fields::set(response.headers_mut(), header::CONTENT_TYPE, multipart);
-            let framed = parts.iter().flat_map(|part| {
-                let opening = format!("\r\n--{boundary}\r\n");
-                let range = format!("Content-Range: {}\r\n\r\n", content_range(part));
-                let head = [opening.as_bytes(), &content_type, range.as_bytes()].concat();
-                [Part::Text(head.into()), Part::Object(part.clone())]
-            });
-            framed.chain([Part::Text(format!("\r\n--{boundary}--\r\n").into())]).collect()
-        }
-        Selection::Parts(only) => {
-            for part in only {
-                fields::set(response.headers_mut(), header::CONTENT_RANGE, content_range(part));
-            }
-            only.iter().cloned().map(Part::Object).collect()
-        }
-        Selection::Whole | Selection::Unsatisfiable => {
-            *response.status_mut() = StatusCode::OK;
-            VecDeque::from([Part::Object(0..size)])
-        }
-    };
-    let is_whole = matches!(parts.front(), Some(Part::Object(only)) if *only == (0..size));
-    if version.has_checksums && !is_whole {
-        checksums::remove(response.headers_mut());
-    }
-    let length = |part: &Part| match part {
-        Part::Text(text) => text.len() as u64,
-        Part::Object(bytes) => bytes.end - bytes.start,
-    };
-    let length = parts.iter().map(length).sum::<u64>();
-    response.headers_mut().insert(header::CONTENT_LENGTH, length.into());
-    (response, parts)
-}
-
-fn from_stored(version: &Version, status: StatusCode) -> Response {
-    let mut response = Response::new(empty());
-    *response.status_mut() = status;
-    let headers = response.headers_mut();
-    headers.clone_from(&version.headers);
-    headers.insert(header::ACCEPT_RANGES, HeaderValue::from_static("bytes"));
-    headers.insert(header::AGE, version.freshness.age_in_seconds(clock::now()).into());
-    response
-}
-
-fn not_modified(version: &Version) -> Response {
-    let mut response = from_stored(version, StatusCode::NOT_MODIFIED);
-    for name in [header::CONTENT_TYPE, header::CONTENT_ENCODING, header::CONTENT_LANGUAGE] {
-        response.headers_mut().remove(name);
-    }
-    response
-}
-
-fn unsatisfiable(size: Size) -> Response {
-    let why = "no range lies inside the object, or there are too many";
-    let mut response = text(StatusCode::RANGE_NOT_SATISFIABLE, why);
-    fields::set(response.headers_mut(), header::CONTENT_RANGE, format!("bytes */{}", size.0));
-    response
-}
-
-fn redirect(location: String) -> Response {
-    let mut response = text(StatusCode::FOUND, "this is served elsewhere");
-    fields::set(response.headers_mut(), header::LOCATION, location);
-    Outcome::Redirected.mark(response)
 }

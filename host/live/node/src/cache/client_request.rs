@@ -119,6 +119,11 @@ impl ClientRequest {
             && forwarding::unusual_fields(&self.headers).next().is_none()
     }
 
+    /// For how long the origin's approval of its link is kept, where a rule asks for approval.
+    pub fn approval_lifetime(&self) -> Option<Duration> {
+        self.route.setting(|rule| rule.approve_tokens).filter(|it| !it.is_zero())
+    }
+
     pub fn may_be_redirected(&self) -> bool {
         !self.route.config().redirect_to.0.is_empty()
     }

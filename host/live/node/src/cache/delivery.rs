@@ -208,26 +208,11 @@ async fn open(
     chunk: ChunkId,
     is_short: bool,
 ) -> io::Result<Source> {
-    let lookup = cache.store.look_up_copy(chunk, version.size(), &version.sealed_identity);
+    let lookup = cache.count_read(version, chunk);
     let is_worth_keeping = is_short && matches!(lookup, MemoryLookup::NoRoom);
-    match lookup {
-        MemoryLookup::Copy(copy) => {
-            let start = cache.store.chunking().byte_range(version.size(), chunk.index).start;
-            return Ok(Source::Memory(copy, start));
-        }
-        MemoryLookup::Admitted(room) => {
-            let (cache, version) = (Arc::clone(cache), Arc::clone(version));
-            tokio::task::spawn_blocking(move || {
-                let copied = cache.store.copy_to_memory(
-                    chunk,
-                    version.size(),
-                    &version.sealed_identity,
-                    room,
-                );
-                copied.unwrap_or_else(|error| cache.report_unreadable(chunk, &error));
-            });
-        }
-        MemoryLookup::NoRoom | MemoryLookup::Nothing => {}
+    if let MemoryLookup::Copy(copy) = lookup {
+        let start = cache.store.chunking().byte_range(version.size(), chunk.index).start;
+        return Ok(Source::Memory(copy, start));
     }
     let (size, identity) = (version.size(), &version.sealed_identity);
     if is_short && let Some(file) = cache.store.open_file(chunk, identity) {

@@ -11,45 +11,44 @@ use hyper::body::Incoming;
 
 use super::Cache;
 use super::client_request::{ClientRequest, forwards_left};
+use super::connection::{Answer, Outgoing, at_once, later};
 use super::meter::Metered;
-use super::record::{Record, Subject};
+use super::record::{Record, Sinks, Subject};
 use crate::http::cache_status::{Outcome, Pass};
 use crate::http::manifest::Manifest;
-use crate::http::{Body, Response, carried_cost, fields, forwarding, gzip, location, text};
-use crate::policy_host::PolicyHost;
-
-pub type Outgoing = http::Response<Metered<Body>>;
+use crate::http::{Response, carried_cost, fields, forwarding, gzip, location, text};
 
 impl Cache {
-    pub async fn handle(self: Arc<Self>, request: Request<Incoming>, peer: IpAddr) -> Outgoing {
-        match &self.policy_host {
-            PolicyHost::Local(_) => self.handle_client(request, Some(peer), Hints::default()).await,
-            PolicyHost::Linked(link) => self.handle_linked(link, request).await,
-        }
-    }
-
     /// Behind Envoy there is no `peer`, since Envoy has put it in X-Forwarded-For.
-    pub(super) async fn handle_client(
+    pub(super) fn handle_client(
         self: &Arc<Self>,
         request: Request<Incoming>,
         peer: Option<IpAddr>,
         hints: Hints,
-    ) -> Outgoing {
-        let sinks = (Arc::clone(&self.counters), Arc::clone(&self.access_log));
-        let record = Record::new(Some(sinks));
+        sinks: &Arc<Sinks>,
+    ) -> Answer {
+        let record = Record::new(Some(Arc::clone(sinks)));
         let (head, body) = request.into_parts();
-        let response = match self.admit(head, peer, &record) {
-            Ok(client_request) => {
-                let client = hints.client.or(client_request.client);
-                let client_request =
-                    Arc::new(ClientRequest { deadline: hints.deadline, client, ..client_request });
-                self.respond(&client_request, body).await
+        let mut client_request = match self.admit(head, peer, &record) {
+            Ok(client_request) => client_request,
+            Err((status, words)) => {
+                let outcome = if status.is_success() { Outcome::Own } else { Outcome::Failed };
+                return at_once(recorded(outcome.mark(text(status, words)), outcome, record));
             }
-            Err((StatusCode::OK, word)) => Outcome::Own.mark(text(StatusCode::OK, word)),
-            Err((status, why)) => Outcome::Failed.mark(text(status, why)),
         };
-        record.answer(response.status(), outcome_of(&response));
-        response.map(|body| Metered(body, record))
+        client_request.client = hints.client.or(client_request.client);
+        client_request.deadline = hints.deadline;
+        if let Some(mut response) = self.answer_at_once(&client_request) {
+            edit(&client_request, &mut response, Outcome::Hit);
+            return at_once(recorded(response, Outcome::Hit, record));
+        }
+        let (cache, client_request) = (Arc::clone(self), Arc::new(client_request));
+        later(async move {
+            let mut response = cache.respond(&client_request, body).await;
+            let outcome = response.extensions().get().copied().unwrap_or(Outcome::Failed);
+            edit(&client_request, &mut response, outcome);
+            recorded(response, outcome, record)
+        })
     }
 
     async fn respond(
@@ -57,34 +56,19 @@ impl Cache {
         client_request: &Arc<ClientRequest>,
         body: Incoming,
     ) -> Response {
-        let mut response = match client_request.method {
+        let response = match client_request.method {
             Method::GET | Method::HEAD => {
                 self.answer(client_request, self.resolve(client_request).await).await
             }
             _ => Box::pin(self.pass(client_request, Some(body), Pass::Method)).await,
         };
-        // The node's own redirect may well name the origin on purpose.
-        if outcome_of(&response) != Outcome::Redirected {
-            for name in location::FIELDS {
-                let own = response
-                    .headers()
-                    .get(&name)
-                    .and_then(|it| client_request.route.origin().for_clients(it));
-                own.into_iter()
-                    .for_each(|own| fields::set(response.headers_mut(), name.clone(), own));
-            }
-        }
         let known = response.extensions().get().copied();
         let manifest =
             known.unwrap_or_else(|| Manifest::by_name(&client_request.key, response.headers()));
-        if manifest != Manifest::No && client_request.method == Method::GET {
-            response = gzip::negotiate(&client_request.headers, response);
+        match manifest != Manifest::No && client_request.method == Method::GET {
+            true => gzip::negotiate(&client_request.headers, response),
+            false => response,
         }
-        client_request.route.edit_response(response.headers_mut());
-        let (method, status) = (client_request.method.as_str(), response.status().as_u16());
-        let client = client_request.client.map(tracing::field::display);
-        tracing::debug!(client, method, key = client_request.key, status, "request");
-        response
     }
 
     /// The error is the node's own answer.
@@ -161,6 +145,26 @@ impl Cache {
     }
 }
 
-fn outcome_of(response: &Response) -> Outcome {
-    response.extensions().get().copied().unwrap_or(Outcome::Failed)
+/// What the site and the rules change in every response.
+fn edit(client_request: &ClientRequest, response: &mut Response, outcome: Outcome) {
+    // The node's own redirect may well name the origin on purpose.
+    if outcome != Outcome::Redirected {
+        for name in location::FIELDS {
+            let reference = response.headers().get(&name);
+            if let Some(own) =
+                reference.and_then(|it| client_request.route.origin().for_clients(it))
+            {
+                fields::set(response.headers_mut(), name, own);
+            }
+        }
+    }
+    client_request.route.edit_response(response.headers_mut());
+    let (method, status) = (client_request.method.as_str(), response.status().as_u16());
+    let client = client_request.client.map(tracing::field::display);
+    tracing::debug!(client, method, key = client_request.key, status, "request");
+}
+
+fn recorded(response: Response, outcome: Outcome, record: Arc<Record>) -> Outgoing {
+    record.answer(response.status(), outcome);
+    response.map(|body| Metered(body, record))
 }

@@ -10,12 +10,12 @@ use hyper::body::Incoming;
 use subtle::ConstantTimeEq;
 
 use super::Cache;
-use super::intake::Outgoing;
+use super::connection::{Answer, Outgoing, at_once, later};
 use super::meter::Metered;
-use super::record::Record;
+use super::record::{Record, Sinks};
 use crate::NodeError;
 use crate::http::cache_status::Outcome;
-use crate::http::{generated, text};
+use crate::http::{Response, generated, text};
 use crate::policy_host::Link;
 
 const BYTES: &str = "application/octet-stream";
@@ -32,43 +32,54 @@ enum CallError {
 }
 
 impl Cache {
-    pub(super) async fn handle_linked(
+    pub(super) fn handle_linked(
         self: &Arc<Self>,
         link: &Arc<Link>,
         request: Request<Incoming>,
-    ) -> Outgoing {
+        sinks: &Arc<Sinks>,
+    ) -> Answer {
         // The filter and the route may each have added one, and with no filter so may the client.
-        let lines = request.headers().get_all(HEADER).iter().filter_map(|line| line.to_str().ok());
-        let said: Vec<_> = lines
-            .flat_map(|line| line.split(',').map(str::trim).chain([line]))
-            .map(|member| member.split_once(' ').unwrap_or((member, "")))
-            .collect();
+        let said = || {
+            let lines = request.headers().get_all(HEADER).into_iter();
+            lines
+                .filter_map(|line| line.to_str().ok())
+                .flat_map(|line| line.split(',').map(str::trim).chain([line]))
+                .map(|member| member.split_once(' ').unwrap_or((member, "")))
+        };
         let is_token = |token: &str| token.as_bytes().ct_eq(link.token.as_bytes()).into();
-        let words = said.iter().find(|(token, _)| is_token(token)).map(|(_, words)| *words);
-        let own = match words.map(|words| (words == CALL, Hints::parse(words))) {
+        let words = said().find(|(token, _)| is_token(token)).map(|(_, words)| words);
+        at_once(unlogged(match words.map(|words| (words == CALL, Hints::parse(words))) {
             Some((false, hints)) => {
                 link.note_request();
-                return self.handle_client(request, None, hints).await;
+                return self.handle_client(request, None, hints, sinks);
             }
-            Some((true, _)) => match take_call(link, request.into_body()).await {
-                Ok(reply) => generated(StatusCode::OK, BYTES, FORMAT.seal(&reply)),
-                Err(why) => text(StatusCode::BAD_REQUEST, why.to_string()),
-            },
+            Some((true, _)) => {
+                let link = Arc::clone(link);
+                return later(async move {
+                    unlogged(match take_call(&link, request.into_body()).await {
+                        Ok(reply) => generated(StatusCode::OK, BYTES, FORMAT.seal(&reply)),
+                        Err(why) => text(StatusCode::BAD_REQUEST, why.to_string()),
+                    })
+                });
+            }
             None if request.uri() == MODULE_PATH
                 && matches!(*request.method(), Method::GET | Method::HEAD) =>
             {
                 generated(StatusCode::OK, "application/wasm", fillgate_builtin::PROXY_FILTER)
             }
             None => {
-                if said.iter().any(|(_, words)| *words == CALL) {
+                if said().any(|(_, words)| words == CALL) {
                     link.refuse("its token is not the one in the node's folder".to_owned());
                 }
                 let why = "this node answers only its own filter, which has its link token";
                 Outcome::Failed.mark(text(StatusCode::FORBIDDEN, why))
             }
-        };
-        own.map(|body| Metered(body, Record::unlogged()))
+        }))
     }
+}
+
+fn unlogged(response: Response) -> Outgoing {
+    response.map(|body| Metered(body, Record::unlogged()))
 }
 
 async fn take_call(link: &Arc<Link>, body: Incoming) -> Result<Reply, CallError> {

@@ -8,11 +8,14 @@ mod backoff;
 mod busiest;
 mod catalog;
 mod client_request;
+mod connection;
 mod counters;
 mod delivery;
 mod download;
 mod filler;
 mod flights;
+mod head;
+mod hit;
 mod intake;
 mod linked;
 mod meter;
@@ -27,6 +30,7 @@ mod renewal;
 mod resolve;
 mod statuses;
 mod traffic;
+mod verdicts;
 mod version;
 mod windows;
 
@@ -49,12 +53,13 @@ pub use self::origin::Origin;
 use self::parking::Parking;
 use self::recent_requests::RecentRequests;
 pub use self::record::Subject;
+use self::version::Version;
 use crate::access_log::AccessLog;
 use crate::folder::{self, Folder};
 use crate::http::carried_cost::VIA_PREFIX;
 use crate::policy_host::PolicyHost;
 use crate::sites::Sites;
-use crate::store::{Store, is_damage};
+use crate::store::{MemoryLookup, Store, is_damage};
 use crate::trials::Feed;
 use crate::{Config, NodeError, descriptors, lock};
 
@@ -138,6 +143,19 @@ impl Cache {
 
     pub fn replace_sites(&self, sites: Sites) {
         *lock(&self.sites) = Arc::new(sites);
+    }
+
+    /// Counts a read of a stored chunk, and begins to copy it to memory if it has earned that.
+    fn count_read(self: &Arc<Self>, version: &Arc<Version>, chunk: ChunkId) -> MemoryLookup {
+        let lookup = self.store.look_up_copy(chunk, version.size(), &version.sealed_identity);
+        let MemoryLookup::Admitted(room) = lookup else { return lookup };
+        let (cache, version) = (Arc::clone(self), Arc::clone(version));
+        tokio::task::spawn_blocking(move || {
+            let copied =
+                cache.store.copy_to_memory(chunk, version.size(), &version.sealed_identity, room);
+            copied.unwrap_or_else(|error| cache.report_unreadable(chunk, &error));
+        });
+        MemoryLookup::Nothing
     }
 
     /// Gives up stored chunks that turn out to be damaged or gone.

@@ -20,12 +20,12 @@ use crate::http::cache_status::Outcome;
 const CLIENT_LEFT: u16 = 499;
 
 pub struct Record {
-    began: Instant,
+    pub began: Instant,
     time: Time,
     /// Shared with the origin's bodies, which must not hold the record open.
     pub origin_bytes: Arc<Counter>,
     /// None where no client made the request.
-    sinks: Option<(Arc<Counters>, Arc<AccessLog>)>,
+    sinks: Option<Arc<Sinks>>,
     pub subject: OnceLock<Subject>,
     /// All that the policy may come to see of it.
     pub shown: OnceLock<Request>,
@@ -39,6 +39,12 @@ pub struct Record {
     ended: AtomicU64,
 }
 
+/// Where records are written. Each connection has its own, so that cores share no count of references.
+pub struct Sinks {
+    pub counters: Arc<Counters>,
+    pub log: Arc<AccessLog>,
+}
+
 pub struct Subject {
     pub site: Option<Arc<String>>,
     pub client: Option<IpAddr>,
@@ -48,7 +54,7 @@ pub struct Subject {
 }
 
 impl Record {
-    pub fn new(sinks: Option<(Arc<Counters>, Arc<AccessLog>)>) -> Arc<Self> {
+    pub fn new(sinks: Option<Arc<Sinks>>) -> Arc<Self> {
         let (subject, shown, answer, ended) = Default::default();
         let [decided_bytes, unfilled_bytes, sent_bytes] = Default::default();
         let (began, time, origin_bytes) = (Instant::now(), clock::now(), Arc::default());
@@ -78,7 +84,7 @@ impl Record {
 
     pub fn send(&self, bytes: u64) {
         self.sent_bytes.add(bytes);
-        self.sinks.iter().for_each(|(counters, _)| counters.delivered_bytes.add(bytes));
+        self.sinks.iter().for_each(|sinks| sinks.counters.delivered_bytes.add(bytes));
     }
 
     /// Takes note that the response has lasted until now.
@@ -89,7 +95,7 @@ impl Record {
 
 impl Drop for Record {
     fn drop(&mut self) {
-        let (Some((counters, log)), Some(subject)) = (&self.sinks, self.subject.take()) else {
+        let (Some(sinks), Some(subject)) = (&self.sinks, self.subject.take()) else {
             return;
         };
         let unanswered = || (CLIENT_LEFT, Outcome::Failed, self.began.elapsed());
@@ -108,7 +114,7 @@ impl Drop for Record {
             first_byte,
             duration: first_byte.max(Duration::from_micros(self.ended.load(Relaxed))),
         };
-        counters.traffic.count(&line);
-        log.write(line);
+        sinks.counters.traffic.count(&line);
+        sinks.log.write(line);
     }
 }

@@ -49,14 +49,23 @@ impl Cache {
     ) -> Resolution {
         let resolution = self.find_current(client_request).await;
         let Resolution::Version(version, outcome) = &resolution else { return resolution };
-        let Some(lifetime) =
-            client_request.route.setting(|rule| rule.approve_tokens).filter(|it| !it.is_zero())
-        else {
-            return resolution;
-        };
+        let Some(lifetime) = client_request.approval_lifetime() else { return resolution };
         Box::pin(self.refusal(client_request, version, *outcome, lifetime))
             .await
             .unwrap_or(resolution)
+    }
+
+    /// The version that would be a plain hit, if one is known. It begins nothing.
+    pub(super) fn fresh_version(&self, client_request: &ClientRequest) -> Option<Arc<Version>> {
+        let family = self.family_of(&client_request.key);
+        let Known::Version(version) = self.catalog.look_up(family, client_request, self.secret)
+        else {
+            return None;
+        };
+        match self.step_from(version, client_request, client_request.record.began) {
+            Step::Done(Resolution::Version(version, Outcome::Hit)) => Some(version),
+            _ => None,
+        }
     }
 
     async fn find_current(self: &Arc<Self>, client_request: &Arc<ClientRequest>) -> Resolution {
@@ -132,7 +141,7 @@ impl Cache {
         client_request: &ClientRequest,
         arrival: Instant,
     ) -> Step {
-        let done = |outcome| Step::Done(Resolution::Version(Arc::clone(&version), outcome));
+        let done = |version, outcome| Step::Done(Resolution::Version(version, outcome));
         if client_request.is_authorized() && !version.freshness.directives.allow_authorized() {
             return Step::Done(Resolution::Pass(Pass::Authorization));
         }
@@ -153,11 +162,14 @@ impl Cache {
                 Question::Growth
             }
             _ if version.may_lack_cors_for(client_request) => Question::Cors,
-            Standing::Fresh => return done(Outcome::Hit),
+            Standing::Fresh => return done(version, Outcome::Hit),
             Standing::Tolerated | Standing::Revalidating
                 if self.can_begin(client_request, &version) =>
             {
-                return done(Outcome::Stale { must_refresh: standing == Standing::Revalidating });
+                return done(
+                    version,
+                    Outcome::Stale { must_refresh: standing == Standing::Revalidating },
+                );
             }
             Standing::Refused => Question::Demanded,
             _ => Question::Stale,
@@ -167,11 +179,14 @@ impl Cache {
             let is_recent = since < RETRY_TIME || failure.ended >= arrival;
             let was_slow = took > RETRY_TIME && since < SLOW_FAILURE_MEMORY;
             if (is_recent || was_slow) && self.stands_in(client_request, &version, &failure) {
-                return done(if is_recent {
-                    Outcome::StaleIfError
-                } else {
-                    Outcome::Stale { must_refresh: true }
-                });
+                return done(
+                    version,
+                    if is_recent {
+                        Outcome::StaleIfError
+                    } else {
+                        Outcome::Stale { must_refresh: true }
+                    },
+                );
             }
             // It waited for that very revalidation.
             if failure.ended >= arrival {

@@ -4,7 +4,6 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use fillgate_edge::window::ReadAhead;
@@ -16,7 +15,6 @@ use super::download::{Download, Purpose, Transfer};
 use super::filler::Demand;
 use super::version::{Family, Version};
 use crate::clock;
-use crate::policy_host::PolicyHost;
 use crate::store::{Fill, Interest};
 
 /// Covers the time that a verdict takes, and that of a nearby origin.
@@ -214,57 +212,5 @@ impl Transfer {
             .by_id(version.id)
             .filter(|it| it.sealed_identity == version.sealed_identity)?;
         self.decide(request, segment, false).await
-    }
-
-    /// The verdict on a window. It is none if Envoy's filter gave none in time, and then nothing is
-    /// stored. `may_redirect` says whether the client can still be sent elsewhere.
-    pub async fn decide(
-        &self,
-        request: Request,
-        segment: Option<Segment>,
-        may_redirect: bool,
-    ) -> Option<Verdict> {
-        let (Self { cache, client_request, .. }, title) =
-            (self, segment.map_or(request.object.0, |it| it.title));
-        let request =
-            Request { may_fill: request.may_fill && !cache.forbids_fills.load(Relaxed), ..request };
-        let verdict = self.ask_policy(request, segment, may_redirect).await?;
-        cache.feed.request(request, segment);
-        cache.busiest.add(
-            title,
-            request.length.as_f64(),
-            client_request.name().map_or(&client_request.key, |it| &it.title),
-        );
-        Some(verdict)
-    }
-
-    async fn ask_policy(
-        &self,
-        request: Request,
-        segment: Option<Segment>,
-        may_redirect: bool,
-    ) -> Option<Verdict> {
-        // What is held is sent whatever the verdict, so the policy need only hear of it.
-        let is_settled = !may_redirect && self.holds(request.bytes());
-        let link = match &self.cache.policy_host {
-            PolicyHost::Local(local) if is_settled => {
-                local.queue_hit(request, segment);
-                return Some(Verdict::Serve);
-            }
-            PolicyHost::Local(local) => return Some(local.decide(&request, segment)),
-            PolicyHost::Linked(link) => link,
-        };
-        self.cache.recent_requests.note(request.object, &self.client_request);
-        if is_settled && link.queue_hit(request, segment) {
-            return Some(Verdict::Serve);
-        }
-        let patience = self.client_request.deadline.unwrap_or(self.cache.config.deadline);
-        // A task of its own hears the verdict even if the reader leaves first.
-        let (link, mut window) = (Arc::clone(link), self.cache.counters.deciding(request.length));
-        let heard = tokio::spawn(async move {
-            window.verdict = link.decide(request, segment, patience).await;
-            window
-        });
-        heard.await.ok()?.verdict.take()
     }
 }

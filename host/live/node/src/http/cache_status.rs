@@ -1,6 +1,6 @@
 //! The `Cache-Status` header (RFC 9211).
 
-use http::{HeaderName, HeaderValue};
+use http::{HeaderMap, HeaderName, HeaderValue};
 
 use super::Response;
 
@@ -116,8 +116,14 @@ impl Outcome {
     }
 
     /// Adds this cache's member after those of any caches upstream.
+    #[inline]
+    pub fn add_member(self, headers: &mut HeaderMap) {
+        headers.append(CACHE_STATUS, HeaderValue::from_static(self.member()));
+    }
+
+    /// The same, and the response carries the outcome on to its record.
     pub fn mark(self, mut response: Response) -> Response {
-        response.headers_mut().append(CACHE_STATUS, HeaderValue::from_static(self.member()));
+        self.add_member(response.headers_mut());
         response.extensions_mut().insert(self);
         response
     }

@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use bytes::Bytes;
 use fillgate_edge::link::INTERNAL_PREFIX;
 use fillgate_edge::range::parse_content_range;
 use fillgate_wit::Time;
@@ -92,10 +93,15 @@ pub fn remove_all(headers: &mut HeaderMap, is_unwanted: impl Fn(&HeaderName) -> 
     }
 }
 
-/// A value as it was parsed would keep its connection's whole buffer alive.
+/// A value as it was parsed would keep its connection's whole buffer alive. These share one buffer, so
+/// that a response which clones them all writes to one count of references.
 pub fn detach(headers: &mut HeaderMap) {
+    let all: Vec<_> = headers.values().map(HeaderValue::as_bytes).collect();
+    let mut all = Bytes::from(all.concat());
     for value in headers.values_mut() {
-        *value = HeaderValue::from_bytes(value.as_bytes()).unwrap_or_else(|_| value.clone());
+        if let Ok(copy) = HeaderValue::from_maybe_shared(all.split_to(value.len())) {
+            *value = copy;
+        }
     }
 }
 

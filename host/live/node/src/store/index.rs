@@ -155,6 +155,13 @@ impl Index {
         }
     }
 
+    /// Takes note of a use of a chunk, and returns whether it is stored.
+    pub fn touch(&mut self, chunk: ChunkId, object_size: Size, now: Time) -> bool {
+        let slot = self.slots.get_mut(&chunk).filter(|slot| slot.object_size == object_size);
+        let stored = slot.filter(|slot| matches!(slot.state, State::Stored));
+        stored.map(|slot| slot.last_used = now).is_some()
+    }
+
     /// Whether the fill `distance` chunks before this one, in its batch, has yet to be written.
     pub fn is_queued(&self, fill: &Fill, distance: u32) -> bool {
         let earlier = fill.chunk.index.checked_sub(distance).map(|at| fill.chunk.object.chunk(at));

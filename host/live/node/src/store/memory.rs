@@ -116,12 +116,10 @@ impl Memory {
         let mut guard = self.state.lock();
         let state = &mut *guard;
         let reads = state.count_read(chunk);
-        if let Some(copy) = state.copies.get_mut(&chunk) {
-            if *copy.source.identity != *identity {
-                return MemoryLookup::Nothing;
-            }
-            state.used.extend((!std::mem::replace(&mut copy.is_used, true)).then_some(chunk));
-            return MemoryLookup::Copy(copy.bytes.clone());
+        if state.copies.contains_key(&chunk) {
+            return state
+                .use_copy(chunk, identity)
+                .map_or(MemoryLookup::Nothing, MemoryLookup::Copy);
         }
         if reads < READS_TO_ENTER
             || state.copying.len() >= MAX_COPYING
@@ -140,6 +138,12 @@ impl Memory {
         // Freeing a copy takes a while, so the lock goes first.
         drop((guard, dropped));
         MemoryLookup::NoRoom
+    }
+
+    /// The same where there is a copy. Otherwise it counts nothing.
+    pub fn copy_of(&self, chunk: ChunkId, identity: &[u8]) -> Option<Bytes> {
+        let mut state = self.state.lock();
+        state.use_copy(chunk, identity).inspect(|_| _ = state.count_read(chunk))
     }
 
     /// Reads, checks and keeps a chunk that was admitted, of an object of this size and identity. It
@@ -185,6 +189,15 @@ impl Memory {
 }
 
 impl State {
+    fn use_copy(&mut self, chunk: ChunkId, identity: &[u8]) -> Option<Bytes> {
+        let copy = self.copies.get_mut(&chunk).filter(|it| *it.source.identity == *identity)?;
+        if !copy.is_used {
+            copy.is_used = true;
+            self.used.push(chunk);
+        }
+        Some(copy.bytes.clone())
+    }
+
     fn remove(&mut self, chunk: ChunkId) -> Option<Copy> {
         self.copies.remove(&chunk).inspect(|copy| self.sealed -= usize::from(copy.is_sealed()))
     }

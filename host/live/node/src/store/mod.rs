@@ -23,6 +23,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use bytes::Bytes;
 use fillgate_edge::Change;
 use fillgate_edge::recording::Entry;
 use fillgate_wit::{ChunkId, Chunking, HeldChunk, Size, Time};
@@ -127,6 +128,11 @@ impl Store {
     /// Counts a read of a stored chunk, and finds any copy of it in memory.
     pub fn look_up_copy(&self, chunk: ChunkId, object_size: Size, identity: &[u8]) -> MemoryLookup {
         self.memory.look_up_copy(chunk, self.chunking.size_of(object_size, chunk.index), identity)
+    }
+
+    /// A chunk's copy in memory. The read is counted only if there is one.
+    pub fn copy_of(&self, chunk: ChunkId, identity: &[u8]) -> Option<Bytes> {
+        self.memory.copy_of(chunk, identity)
     }
 
     /// Opens a chunk for a reader who knows which version of the object it must be.
