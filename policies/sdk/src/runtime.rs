@@ -45,15 +45,25 @@ impl<P: Policy> Runtime<P> {
         self.announced.extend(segments);
     }
 
+    #[inline(always)]
+    fn take_segment(&mut self) {
+        // Assigning the option whole would copy a segment's bytes even where there is none.
+        match self.announced.pop_front() {
+            Some(Some(segment)) => self.disk.segment = Some(segment),
+            _ if self.disk.segment.is_some() => self.disk.segment = None,
+            _ => {}
+        }
+    }
+
     pub fn adopt(&mut self, held: &HeldChunk) {
-        self.disk.segment = self.announced.pop_front().flatten();
+        self.take_segment();
         let slot = self.disk.adopt(held);
         self.policy.adopt(slot, &self.disk);
     }
 
     #[inline]
     pub fn decide(&mut self, request: &Request) -> Verdict {
-        self.disk.segment = self.announced.pop_front().flatten();
+        self.take_segment();
         self.disk.begin(request);
         let was_hit = self.disk.is_hit();
         let proposed = if was_hit || request.may_fill {

@@ -54,6 +54,17 @@ impl<T: Default> SlotArray<T> {
         values
     }
 
+    /// The values of these slots, not yet read, so that a tight loop can wait for all of them at once.
+    /// For built-in policies.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn each<const N: usize>(&self, slots: &[Slot; N]) -> [&T; N] {
+        let mut values = [&self.blank; N];
+        values.iter_mut().zip(slots).for_each(|(value, &slot)| *value = &self[slot]);
+        black_box(&mut values);
+        values
+    }
+
     #[inline(always)]
     pub(super) fn at_mut(&mut self, position: u32) -> &mut T {
         let (page, offset) = (position as usize / PAGE, position as usize % PAGE);

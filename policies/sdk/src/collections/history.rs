@@ -62,6 +62,24 @@ impl<K: Key, V: Default> History<K, V> {
         self.table.contains(slot).then(|| &mut self.table[slot])
     }
 
+    /// Makes the key in a slot of the table the newest. For built-in policies.
+    #[doc(hidden)]
+    #[inline]
+    pub fn renew(&mut self, slot: Slot) -> &mut V {
+        let value = &mut self.table[slot];
+        self.oldest_first.push_back(slot);
+        value
+    }
+
+    /// Like [`insert`](Self::insert), but gives the slot. For built-in policies.
+    #[doc(hidden)]
+    #[inline]
+    pub fn insert_at_slot(&mut self, key: K, value: V, limit: usize) -> Slot {
+        let (slot, _) = self.refresh(key, limit);
+        self.table[slot] = value;
+        slot
+    }
+
     /// Sets the value of `key`, makes it the newest, and gives the value that it had.
     #[inline]
     pub fn insert(&mut self, key: K, value: V, limit: usize) -> Option<V> {

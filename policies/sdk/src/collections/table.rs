@@ -4,7 +4,7 @@
 //! rehashes everything when it doubles: with millions of entries, in an interpreter, that holds up
 //! one request for seconds. Here each insertion splits at most two buckets.
 
-use std::hint::select_unpredictable;
+use std::hint::{black_box, select_unpredictable};
 use std::marker::PhantomData;
 use std::mem::{replace, take};
 use std::ops::{Index, IndexMut};
@@ -169,12 +169,11 @@ impl<K: Key, V: Default> Table<K, V> {
         self.entries[slot].link & IN_USE != 0
     }
 
-    /// Reads a slot, vacant or not, so that it is in the processor's cache. For built-in policies.
+    /// Reads slots, vacant or not, so that they are in the processor's cache. For built-in policies.
     #[doc(hidden)]
     #[inline(always)]
-    pub fn peek(&self, slot: Slot, read: impl Fn(&V) -> u32) -> u32 {
-        let entry = &self.entries[slot];
-        entry.link ^ read(&entry.value)
+    pub fn warm<const N: usize>(&self, slots: &[Slot; N]) {
+        black_box(self.entries.each(slots).iter().fold(0, |all, entry| all ^ entry.link));
     }
 
     /// The key in `slot`. Panics if there is none.

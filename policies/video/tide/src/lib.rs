@@ -146,9 +146,6 @@ impl Policy for Tide {
             _ => FEW_SAMPLES,
         };
         self.held.consider_oldest_live(&self.titles, disk);
-        if samples == WHOLE_SAMPLES {
-            self.held.warm_sample::<{ WHOLE_SAMPLES as usize }>(&self.titles, disk);
-        }
         let (_, slot) = self.held.least_wanted(samples, &self.titles, disk)?;
         self.held.remove(slot);
         self.settle(slot, false);

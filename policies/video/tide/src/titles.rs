@@ -12,6 +12,7 @@ use crate::streams::Streams;
 /// After a pause this long, a request anywhere in a title is a new view.
 pub const PAUSE_SECONDS: u32 = 1_800;
 
+/// With its key, it takes exactly one cache line, since the search for a victim reads many.
 #[derive(Clone, Copy, Default)]
 pub struct Title {
     pub usage: Usage,
@@ -21,9 +22,15 @@ pub struct Title {
     /// Tells it from a title that had its slot before.
     pub serial: u32,
     chunks_since_view: u32,
-    last_second: u32,
-    /// Of the last request, less its high bits.
-    last_end: u32,
+}
+
+const _: () = assert!(size_of::<Title>() == 48);
+
+#[derive(Clone, Copy, Default)]
+struct LastRequest {
+    second: u32,
+    /// Less its high bits.
+    end: u32,
 }
 
 impl Title {
@@ -40,6 +47,8 @@ pub struct Titles {
     pub rereads: Rereads,
     pub limit: HistoryLimit,
     pub streams: Streams,
+    /// By title.
+    last_requests: SlotArray<LastRequest>,
     serial: u32,
     random: Random,
 }
@@ -56,6 +65,7 @@ impl Titles {
             rereads: Rereads::new(),
             limit,
             streams: Streams::new(),
+            last_requests: SlotArray::new(),
             serial: 0,
             random: Random::new(!seed),
         }
@@ -69,19 +79,21 @@ impl Titles {
         let (chunks, second) =
             (chunks.min(u64::from(u32::MAX)) as u32, (request.time.0 / 1_000_000) as u32);
         let (end, found) = (request.bytes().end as u32, self.known.table().find(request.object));
-        let before = found.map(|slot| &self.known.table()[slot]);
-        let last_end = before.map(|it| it.last_end);
-        let goes_on = before.is_some_and(|before| {
-            let has_paused = second.wrapping_sub(before.last_second) > PAUSE_SECONDS;
-            let is_onward =
-                request.offset > 0 && before.last_end != end && before.chunks_since_view < chunks;
-            is_onward && !has_paused || disk.segment().continues
+        // A request for all of it resumes nothing, and need not wait for this read.
+        let last = found.filter(|_| request.length < size).map(|slot| self.last_requests[slot]);
+        let last_end = last.map(|last| last.end);
+        let goes_on = found.is_some_and(|slot| {
+            let is_onward = last.is_some_and(|last| {
+                let has_paused = second.wrapping_sub(last.second) > PAUSE_SECONDS;
+                request.offset > 0 && last.end != end && !has_paused
+            });
+            is_onward && self.at(slot).chunks_since_view < chunks || disk.segment().continues
         });
         let slot =
             found.filter(|_| goes_on).unwrap_or_else(|| self.view(request, found, chunks, disk));
         self.rereads.observe(request, last_end == Some(request.offset as u32), disk);
         let title = self.known.at_mut(slot).expect("it was just found or written");
-        (title.chunks, title.last_second, title.last_end) = (chunks, second, end);
+        (title.chunks, self.last_requests[slot]) = (chunks, LastRequest { second, end });
         title.chunks_since_view = title.chunks_since_view.saturating_add(counted);
         if title.views == 1 {
             self.reading_on.observe(request, last_end, disk.chunking());
@@ -98,7 +110,7 @@ impl Titles {
         let Some(slot) = slot else {
             return self.enrol(request.object, Title::new(usage, 1, chunks), self.limit.on(disk));
         };
-        let title = self.known.update(request.object, usize::MAX, Option::unwrap_or_default);
+        let title = self.known.renew(slot);
         (title.usage, title.views, title.chunks_since_view) =
             (usage, title.views.saturating_add(1), 0);
         slot
@@ -135,7 +147,8 @@ impl Titles {
     pub fn enrol(&mut self, object: ObjectId, title: Title, limit: usize) -> Slot {
         self.serial = self.serial.wrapping_add(1);
         let title = Title { serial: self.serial, ..title };
-        self.known.insert(object, title, limit);
-        self.known.table().find(object).expect("it was just written")
+        let slot = self.known.insert_at_slot(object, title, limit);
+        self.last_requests[slot] = LastRequest::default();
+        slot
     }
 }

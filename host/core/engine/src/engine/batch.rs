@@ -4,6 +4,7 @@ use fillgate_wit::packed::{Words, pack, unpack};
 use fillgate_wit::{ChunkSpan, Kind, Request, Segment, Size, Time, Verdict};
 
 use super::{Accounts, Decision, Effect, publish};
+use crate::ledger::Slot;
 use crate::limits::Work;
 use crate::policy_instance::Answer;
 use crate::prefetch::prefetch;
@@ -19,11 +20,12 @@ const AHEAD: usize = 32;
 pub(super) struct Batch {
     /// Those that the policy is shown.
     pub shown: Vec<Words>,
-    spans: Vec<ChunkSpan>,
+    /// Of each of those, with its object's pin.
+    spans: Vec<(ChunkSpan, Slot)>,
     /// Of the first so many of those; the rest are plain files.
     segments: Vec<Option<Segment>>,
     /// Those that the host redirects by itself, each with the number shown before it.
-    oversized: Vec<(usize, Request)>,
+    oversized: Vec<(usize, Request, Slot)>,
     /// How many of the shown have had their objects unpinned.
     unpinned: usize,
     pub work: Work,
@@ -45,15 +47,17 @@ impl Batch {
     }
 
     #[inline(always)]
-    pub fn push(&mut self, request: Request, ledger: &Ledger) {
+    pub fn push(&mut self, request: Request, slot: Slot, ledger: &Ledger) {
         let span = ledger.chunking().span(&request).filter(|span| {
             span.size <= ledger.capacity() && span.indices.len() <= MAX_REQUEST_CHUNKS
         });
-        let Some(span) = span else { return self.oversized.push((self.shown.len(), request)) };
+        let Some(span) = span else {
+            return self.oversized.push((self.shown.len(), request, slot));
+        };
         self.work.events += 1;
         self.work.chunks += span.indices.len();
         self.shown.push(pack(&request));
-        self.spans.push(span);
+        self.spans.push((span, slot));
     }
 
     #[inline]
@@ -69,34 +73,35 @@ impl Batch {
             && self.has_room(most)
         {
             if rest.len().is_multiple_of(AHEAD) {
-                rest.iter().skip(AHEAD).take(AHEAD).for_each(|later| ledger.prefetch(later.object));
+                ledger.prefetch(stretch(rest, 1), stretch(rest, 2), |request| request.object);
             }
             if rest.len() > AHEAD {
                 // The policy's core was the last to read this place.
                 prefetch(self.shown.as_ptr().wrapping_add(self.shown.len() + AHEAD));
-                prefetch(rest.as_ptr().wrapping_add(2 * AHEAD));
+                prefetch(rest.as_ptr().wrapping_add(4 * AHEAD));
             }
             let request = Request { time: request.time.max(line.now), ..*request };
             let waits_for_tick = line.next_tick.is_some_and(|tick| tick <= request.time);
-            if waits_for_tick || !ledger.pin(request.object, request.object_size) {
+            if waits_for_tick {
                 break;
             }
+            let Some(slot) = ledger.pin(request.object, request.object_size) else { break };
             (line.waiting, line.now) = (rest, request.time);
             let place = self.shown.len();
-            self.push(request, ledger);
+            self.push(request, slot, ledger);
             if let Some(Some(segment)) = line.announced.pop() {
                 self.describe(place, &request, segment);
             }
         }
         let (asked, held): (Size, _) =
-            (self.spans.iter().map(|span| span.size).sum(), self.work.held);
+            (self.spans.iter().map(|(span, _)| span.size).sum(), self.work.held);
         let share = asked.as_f64() / ledger.used().as_f64().max(1.0);
         self.work.displaced = (share.min(1.0) * held as f64) as usize;
     }
 
     /// Gives the request at `place` its segment, unless it was too large to be shown.
     fn describe(&mut self, place: usize, request: &Request, mut segment: Segment) {
-        let Some(span) = self.spans.get(place) else { return };
+        let Some((span, _)) = self.spans.get(place) else { return };
         if segment.kind == Kind::Other && segment.title == request.object.0 {
             segment.position = span.indices.start.into();
         }
@@ -125,39 +130,41 @@ impl Batch {
         let (mut evictions, mut placements) = (&evictions[..], &placements[..]);
         let mut unfetched = evictions;
         let mut oversized = self.oversized.iter().peekable();
-        for (number, (words, span)) in self.shown.iter().zip(&self.spans).enumerate() {
-            while let Some((_, request)) = oversized.next_if(|(before, _)| *before == number) {
+        for (number, (words, &(ref span, slot))) in self.shown.iter().zip(&self.spans).enumerate() {
+            while let Some((_, request, _)) = oversized.next_if(|(before, ..)| *before == number) {
                 accounts.redirect_oversized(request, observe);
             }
             if number.is_multiple_of(AHEAD) {
-                let later = self.shown.iter().skip(number + AHEAD).take(AHEAD);
-                later.for_each(|words| accounts.ledger.prefetch(unpack(words).object));
+                let later = stretch(&self.spans[number..], 1);
+                later.iter().for_each(|&(_, slot)| accounts.ledger.prefetch_pinned(slot));
+                while !unfetched.is_empty() && evictions.len() < unfetched.len() + AHEAD {
+                    let (sooner, later) = (stretch(unfetched, 0), stretch(unfetched, 1));
+                    accounts.ledger.prefetch(sooner, later, |chunk| chunk.object);
+                    unfetched = &unfetched[sooner.len()..];
+                }
             }
-            while !unfetched.is_empty() && evictions.len() < unfetched.len() + AHEAD {
-                let later;
-                (later, unfetched) = unfetched.split_at(AHEAD.min(unfetched.len()));
-                later.iter().for_each(|chunk| accounts.ledger.prefetch(chunk.object));
-            }
+            prefetch(self.shown.as_ptr().wrapping_add(number + AHEAD));
             let (request, (verdict, count)) = (unpack(words), verdicts[number]);
             let (evicted, placed);
             (evicted, evictions) = evictions.split_at(count as usize);
             let own = placements.iter().take_while(|next| next.request as usize == number).count();
             (placed, placements) = placements.split_at(own);
             let may_fill = request.may_fill && forbidden.get(number) != Some(&true);
-            let decision = accounts.ledger.apply(&request, span, verdict, may_fill, evicted)?;
+            let decision =
+                accounts.ledger.apply((&request, span, slot), verdict, may_fill, evicted)?;
             let decision = Decision { placed, ..decision };
             accounts.totals.add_decision(&decision, &accounts.cost);
             publish(&mut accounts.journal, Effect::Decided(decision), observe);
-            accounts.ledger.unpin(request.object);
+            accounts.ledger.unpin(slot);
             self.unpinned += 1;
         }
-        oversized.for_each(|(_, request)| accounts.redirect_oversized(request, observe));
+        oversized.for_each(|(_, request, _)| accounts.redirect_oversized(request, observe));
         Ok(())
     }
 
     /// The answer where there is no policy: what is held is served, and the rest redirected.
     pub fn serve_what_is_held(&mut self, ledger: &Ledger) {
-        let verdicts = self.shown.iter().zip(&self.spans).map(|(words, span)| {
+        let verdicts = self.shown.iter().zip(&self.spans).map(|(words, (span, _))| {
             let object = unpack(words).object;
             let is_held = span.indices.clone().all(|index| ledger.holds(object.chunk(index)));
             (if is_held { Verdict::Serve } else { Verdict::Redirect }, 0)
@@ -167,8 +174,8 @@ impl Batch {
 
     /// Ends a gathered batch, whether or not it was settled.
     pub fn release(&mut self, ledger: &mut Ledger) {
-        self.shown[self.unpinned..].iter().for_each(|words| ledger.unpin(unpack(words).object));
-        self.oversized.iter().for_each(|(_, request)| ledger.unpin(request.object));
+        self.spans[self.unpinned..].iter().for_each(|&(_, slot)| ledger.unpin(slot));
+        self.oversized.iter().for_each(|&(.., slot)| ledger.unpin(slot));
         self.clear();
     }
 
@@ -181,6 +188,13 @@ impl Batch {
     }
 }
 
+/// The stretch of this number, as far as there is one.
+#[inline]
+fn stretch<T>(all: &[T], number: usize) -> &[T] {
+    let from = all.get(number * AHEAD..).unwrap_or_default();
+    &from[..AHEAD.min(from.len())]
+}
+
 impl Accounts {
     fn redirect_oversized(&mut self, request: &Request, observe: &mut impl FnMut(Effect<'_>)) {
         let decision = Decision::redirect(request);
@@ -191,7 +205,8 @@ impl Accounts {
 }
 
 impl<'a> Decision<'a> {
-    fn redirect(request: &'a Request) -> Self {
+    #[inline]
+    pub(crate) fn redirect(request: &'a Request) -> Self {
         Self {
             request,
             verdict: Verdict::Redirect,

@@ -5,6 +5,7 @@ use fillgate_wit::{RemovalCause, Request, Segment, Size};
 use super::batch::{Batch, Line, MAX_BATCH};
 use super::{Effect, Engine};
 use crate::Fault;
+use crate::ledger::Slot;
 
 impl Engine {
     /// Describes the next requests to be decided, in order, in place of any earlier description.
@@ -95,7 +96,11 @@ impl Engine {
         let mut batch = Batch::default();
         for (position, request) in requests.iter().enumerate() {
             self.horizon = self.horizon.max(request.time);
-            batch.push(Request { time: self.horizon, ..*request }, &self.accounts.ledger);
+            batch.push(
+                Request { time: self.horizon, ..*request },
+                Slot::default(),
+                &self.accounts.ledger,
+            );
             if !batch.has_room(MAX_BATCH) || position + 1 == requests.len() {
                 batch.work.held = self.ledger().chunk_count();
                 self.consult(|instance, _| instance.foresee(&batch.shown, batch.work))?;

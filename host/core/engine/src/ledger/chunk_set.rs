@@ -41,6 +41,17 @@ impl ChunkSet {
         }
     }
 
+    /// Renews the chunk's last use, and says whether it is there.
+    #[inline]
+    pub fn renew(&mut self, index: u32, time: Time) -> bool {
+        let used = match self {
+            Self::One(_, only, used) if *only == index => Some(used),
+            Self::Many(_, chunks) => chunks.get_mut(&index),
+            _ => None,
+        };
+        used.map(|used| *used = time).is_some()
+    }
+
     /// Adds the chunk, or renews its last use.
     #[inline]
     pub fn put(&mut self, index: u32, time: Time) {

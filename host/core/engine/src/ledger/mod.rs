@@ -10,6 +10,7 @@ use fillgate_wit::{
 };
 
 use self::objects::Objects;
+pub(crate) use self::objects::Slot;
 use crate::{Decision, Refusal};
 
 /// What the disk holds. Every change is made whole or not at all.
@@ -111,103 +112,104 @@ impl Ledger {
         (held.last_used, held.chunk)
     }
 
-    /// Fixes the object's size until a request for it is decided, so that later requests can be
-    /// compared with it meanwhile. Fails if another size is held or pinned.
-    #[inline]
-    pub(crate) fn pin(&mut self, id: ObjectId, size: Size) -> bool {
-        self.objects.change(id, size, |object| {
-            let is_same_version = object.size == size;
-            *object.chunks.pins() += u16::from(is_same_version);
-            is_same_version
+    /// Fixes the object's size and slot until a request for it is decided, so that later requests can
+    /// be compared with it meanwhile. Fails if another size is held or pinned.
+    #[inline(always)]
+    pub(crate) fn pin(&mut self, id: ObjectId, size: Size) -> Option<Slot> {
+        let slot = self.objects.find_or_add(id, size);
+        let object = &mut self.objects[slot];
+        (object.size == size).then(|| {
+            *object.chunks.pins() += 1;
+            slot
         })
     }
 
-    #[inline]
-    pub(crate) fn unpin(&mut self, id: ObjectId) {
-        self.objects.change(id, Size::ZERO, |object| *object.chunks.pins() -= 1);
+    #[inline(always)]
+    pub(crate) fn unpin(&mut self, slot: Slot) {
+        *self.objects[slot].chunks.pins() -= 1;
+        self.objects.remove_if_unused(slot);
     }
 
-    /// Speeds up a coming change to this object.
+    /// Speeds up coming changes to objects. Each is given twice: as one of the `later`, and after a
+    /// while as one of the `sooner`.
     #[inline]
-    pub(crate) fn prefetch(&self, id: ObjectId) {
-        self.objects.prefetch(id);
+    pub(crate) fn prefetch<T>(&self, sooner: &[T], later: &[T], id: impl Fn(&T) -> ObjectId) {
+        sooner.iter().for_each(|it| self.objects.prefetch_object(id(it)));
+        later.iter().for_each(|it| self.objects.prefetch_index(id(it)));
     }
 
-    /// Checks a verdict and carries it out. The caller has removed any older version of the object.
     #[inline]
+    pub(crate) fn prefetch_pinned(&self, slot: Slot) {
+        self.objects.prefetch_slot(slot);
+    }
+
+    /// Checks a verdict and carries it out. `slot` is that of the request's pin.
+    #[inline(always)]
     pub(crate) fn apply<'a>(
         &'a mut self,
-        request: &'a Request,
-        span: &ChunkSpan,
+        (request, span, slot): (&'a Request, &ChunkSpan, Slot),
         verdict: Verdict,
         may_fill: bool,
         evicted: &'a [ChunkId],
     ) -> Result<Decision<'a>, Refusal> {
+        let mut decision = Decision { evicted, ..Decision::redirect(request) };
+        // The usual hit, for which all the checks below come to this.
+        if (verdict, evicted.len(), span.indices.len()) == (Verdict::Serve, 0, 1)
+            && self.objects[slot].chunks.renew(span.indices.start, request.time)
+        {
+            return Ok(Decision { verdict, missed_bytes: Size::ZERO, ..decision });
+        }
         let needed = |chunk: &&ChunkId| {
             chunk.object == request.object && span.indices.contains(&chunk.index)
         };
         if let Some(chunk) = evicted.iter().find(needed) {
             return Err(Refusal::EvictedNeeded(*chunk));
         }
-        let (filled_bytes, missed_bytes) =
-            self.after_evicting(evicted, |ledger| match verdict {
-                Verdict::Redirect => {
-                    ledger.missing.clear();
-                    Ok((Size::ZERO, request.length))
-                }
-                Verdict::Serve | Verdict::Fill => ledger.admit(request, span, verdict, may_fill),
+        if verdict == Verdict::Redirect {
+            return self.after_evicting(evicted, |_| Ok(decision));
+        }
+        (decision.filled_bytes, decision.missed_bytes) = self
+            .after_evicting(evicted, |ledger| {
+                ledger.admit((request, span, slot), verdict, may_fill)
             })?;
-        let verdict = match verdict {
-            Verdict::Fill if self.missing.is_empty() => Verdict::Serve,
-            other => other,
-        };
-        Ok(Decision {
-            request,
-            verdict,
-            evicted,
-            filled: &self.missing,
-            placed: &[],
-            filled_bytes,
-            missed_bytes,
-        })
+        let verdict = if self.missing.is_empty() { Verdict::Serve } else { verdict };
+        Ok(Decision { verdict, filled: &self.missing, ..decision })
     }
 
     /// Stores or renews a request's chunks. Returns the bytes filled, and the requested bytes
     /// among them.
-    #[inline]
+    #[inline(always)]
     fn admit(
         &mut self,
-        request: &Request,
-        span: &ChunkSpan,
+        (request, span, slot): (&Request, &ChunkSpan, Slot),
         verdict: Verdict,
         may_fill: bool,
     ) -> Result<(Size, Size), Refusal> {
         self.missing.clear();
-        self.objects.change(request.object, request.object_size, |object| {
-            let (mut filled, mut missed) = (Size::ZERO, Size::ZERO);
-            for index in span.indices.clone().filter(|&index| !object.chunks.contains(index)) {
-                let (chunk, asked) =
-                    (self.chunking.byte_range(request.object_size, index), request.bytes());
-                filled += Size(chunk.end - chunk.start);
-                missed += Size(chunk.end.min(asked.end) - chunk.start.max(asked.start));
-                self.missing.push(index);
+        let chunks = &mut self.objects[slot].chunks;
+        let (mut filled, mut missed) = (Size::ZERO, Size::ZERO);
+        for index in span.indices.clone().filter(|&index| !chunks.contains(index)) {
+            let (chunk, asked) =
+                (self.chunking.byte_range(request.object_size, index), request.bytes());
+            filled += Size(chunk.end - chunk.start);
+            missed += Size(chunk.end.min(asked.end) - chunk.start.max(asked.start));
+            self.missing.push(index);
+        }
+        if let Some(&first) = self.missing.first() {
+            if verdict == Verdict::Serve {
+                return Err(Refusal::ServedMissing(request.object.chunk(first)));
             }
-            if let Some(&first) = self.missing.first() {
-                if verdict == Verdict::Serve {
-                    return Err(Refusal::ServedMissing(request.object.chunk(first)));
-                }
-                if !may_fill {
-                    return Err(Refusal::FillForbidden);
-                }
-                check_fit(self.used, filled, self.capacity)?;
+            if !may_fill {
+                return Err(Refusal::FillForbidden);
             }
-            for index in span.indices.clone() {
-                object.chunks.put(index, request.time);
-            }
-            self.used += filled;
-            self.chunk_count += self.missing.len();
-            Ok((filled, missed))
-        })
+            check_fit(self.used, filled, self.capacity)?;
+        }
+        for index in span.indices.clone() {
+            chunks.put(index, request.time);
+        }
+        self.used += filled;
+        self.chunk_count += self.missing.len();
+        Ok((filled, missed))
     }
 
     /// Evicts chunks, after which what is held must fit `capacity`, the new size of the disk.
@@ -252,26 +254,26 @@ impl Ledger {
     }
 
     /// Removes a chunk, if it is held.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn remove(&mut self, chunk: ChunkId) -> Option<HeldChunk> {
-        let (last_used, object_size) = self.objects.change(chunk.object, Size::ZERO, |object| {
-            Some((object.chunks.take(chunk.index)?, object.size))
-        })?;
+        let slot = self.objects.find(chunk.object)?;
+        let object = &mut self.objects[slot];
+        let (last_used, object_size) = (object.chunks.take(chunk.index)?, object.size);
+        self.objects.remove_if_unused(slot);
         self.used -= self.chunking.size_of(object_size, chunk.index);
         self.chunk_count -= 1;
         Some(HeldChunk { chunk, object_size, last_used })
     }
 
     fn insert(&mut self, held: &HeldChunk) {
-        self.objects.change(held.chunk.object, held.object_size, |object| {
-            object.chunks.put(held.chunk.index, held.last_used);
-        });
+        let slot = self.objects.find_or_add(held.chunk.object, held.object_size);
+        self.objects[slot].chunks.put(held.chunk.index, held.last_used);
         self.used += self.chunking.size_of(held.object_size, held.chunk.index);
         self.chunk_count += 1;
     }
 
     /// Evicts, then makes a change; if either is refused, puts the evicted chunks back.
-    #[inline]
+    #[inline(always)]
     fn after_evicting<T>(
         &mut self,
         evicted: &[ChunkId],

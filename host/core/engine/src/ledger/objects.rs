@@ -1,10 +1,13 @@
 //! The ledger's hash table.
 //!
-//! A lookup in a large table waits for memory far longer than it computes. This one is probed
-//! linearly, so that the place of an entry is known before it is read, and it can be
-//! [fetched ahead](Objects::prefetch). hashbrown offers no way to do that.
+//! A lookup in a large table waits for memory far longer than it computes. Here objects lie in an
+//! array and never move, and a small index of their hashes is probed linearly. So each address is
+//! known before it is read, and can be [fetched ahead](Objects::prefetch_index). hashbrown offers no
+//! way to do that.
 
 use std::hash::BuildHasher;
+use std::hint::select_unpredictable;
+use std::ops::{Index, IndexMut};
 
 use fillgate_wit::{ObjectId, Size};
 use hashbrown::DefaultHashBuilder;
@@ -13,6 +16,8 @@ use super::chunk_set::ChunkSet;
 use crate::prefetch::prefetch;
 
 const FIRST_PLACES: usize = 16;
+/// Nearly every search ends within this many places.
+const USUAL_PROBES: usize = 4;
 
 /// Aligned so that none lies across two cache lines.
 #[derive(Clone, Debug)]
@@ -20,23 +25,51 @@ const FIRST_PLACES: usize = 16;
 pub(super) struct Object {
     pub id: ObjectId,
     pub size: Size,
-    /// Unused where the place is vacant.
+    /// Unused where the slot is vacant.
     pub chunks: ChunkSet,
 }
 
-const VACANT: Object = Object { id: ObjectId(0), size: Size::ZERO, chunks: ChunkSet::Empty(0) };
+/// Where an object is, for as long as it has a chunk or a pin. No object has the default.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Slot(u32);
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Place {
+    hash: u32,
+    slot: Slot,
+}
+
+impl Place {
+    #[inline]
+    fn is_vacant(self) -> bool {
+        self.slot == Slot::default()
+    }
+}
 
 #[derive(Clone, Debug)]
 pub(super) struct Objects {
+    slots: Vec<Object>,
+    /// The last to be left is the first to be taken, since it is still in the processor's cache.
+    vacant: Vec<Slot>,
     /// A power of two of them, at most five eighths in use.
-    places: Vec<Object>,
-    len: usize,
+    places: Vec<Place>,
     hasher: DefaultHashBuilder,
 }
 
 impl Objects {
     pub fn new() -> Self {
-        Self { places: vec![VACANT; FIRST_PLACES], len: 0, hasher: DefaultHashBuilder::default() }
+        Self {
+            slots: vec![Object { id: ObjectId(0), size: Size::ZERO, chunks: ChunkSet::Empty(0) }],
+            vacant: Vec::new(),
+            places: vec![Place::default(); FIRST_PLACES],
+            hasher: DefaultHashBuilder::default(),
+        }
+    }
+
+    #[inline]
+    fn hash(&self, id: ObjectId) -> u32 {
+        // One more round, since linear probing shows any pattern that a hash leaves in counted ids.
+        (self.hasher.hash_one(id).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
     }
 
     #[inline]
@@ -44,102 +77,142 @@ impl Objects {
         place & (self.places.len() - 1)
     }
 
-    #[inline]
-    fn home(&self, id: ObjectId) -> usize {
-        // One more round, since linear probing shows any pattern that a hash leaves in counted ids.
-        let mixed = self.hasher.hash_one(id).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        self.wrap((mixed >> 32) as usize)
-    }
-
-    /// The object's place, or else the vacant one in which it belongs.
-    #[inline]
-    fn search(&self, id: ObjectId) -> Result<usize, usize> {
-        let mut place = self.home(id);
+    /// The number of the object's place, or else of the vacant one in which it belongs.
+    #[inline(always)]
+    fn search(&self, hash: u32, is_wanted: impl Fn(Slot) -> bool) -> usize {
+        let mut number = self.wrap(hash as usize);
         loop {
-            match &self.places[place] {
-                vacant if vacant.chunks.is_unused() => return Err(place),
-                found if found.id == id => return Ok(place),
-                _ => place = self.wrap(place + 1),
+            let place = self.places[number];
+            if (place.hash == hash && is_wanted(place.slot)) || place.is_vacant() {
+                return number;
             }
+            number = self.wrap(number + 1);
         }
     }
 
-    /// Starts to bring the object's place, and the one after it, into the processor's cache.
+    /// Starts to bring the object's part of the index into the processor's cache.
     #[inline]
-    pub fn prefetch(&self, id: ObjectId) {
-        let home = self.places.as_ptr().wrapping_add(self.home(id));
+    pub fn prefetch_index(&self, id: ObjectId) {
+        let home = self.places.as_ptr().wrapping_add(self.wrap(self.hash(id) as usize));
         prefetch(home);
-        prefetch(home.wrapping_add(1));
+        prefetch(home.wrapping_add(USUAL_PROBES - 1));
+    }
+
+    /// The same for the object, once that part has come. It takes no branch, which would be a coin toss.
+    #[inline]
+    pub fn prefetch_object(&self, id: ObjectId) {
+        let hash = self.hash(id);
+        if let Some(near) = self.places[self.wrap(hash as usize)..].first_chunk::<USUAL_PROBES>() {
+            let pick = |slot, it: &Place| select_unpredictable(it.hash == hash, it.slot, slot);
+            self.prefetch_slot(near.iter().fold(Slot::default(), pick));
+        }
+    }
+
+    #[inline]
+    pub fn prefetch_slot(&self, slot: Slot) {
+        prefetch(self.slots.as_ptr().wrapping_add(slot.0 as usize));
+    }
+
+    #[inline]
+    pub fn find(&self, id: ObjectId) -> Option<Slot> {
+        let place = self.places[self.search(self.hash(id), |slot| self[slot].id == id)];
+        (!place.is_vacant()).then_some(place.slot)
     }
 
     #[inline]
     pub fn get(&self, id: ObjectId) -> Option<&Object> {
-        self.search(id).ok().map(|place| &self.places[place])
+        self.find(id).map(|slot| &self[slot])
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Object> {
-        self.places.iter().filter(|object| !object.chunks.is_unused())
+        self.slots.iter().filter(|object| !object.chunks.is_unused())
     }
 
-    /// Changes an object, which is made with `size` if there is none, and goes if it is left unused.
-    #[inline]
-    pub fn change<T>(
-        &mut self,
-        id: ObjectId,
-        size: Size,
-        change: impl FnOnce(&mut Object) -> T,
-    ) -> T {
-        let (place, is_new) = match self.search(id) {
-            Ok(place) => (place, false),
-            Err(place) => {
-                (self.places[place].id, self.places[place].size) = (id, size);
-                (place, true)
-            }
-        };
-        let outcome = change(&mut self.places[place]);
-        match (is_new, self.places[place].chunks.is_unused()) {
-            (true, false) => self.count_new(),
-            (false, true) => self.close_gap(place),
-            _ => {}
+    /// An object that is new gets `size`, and must be given a chunk or a pin.
+    #[inline(always)]
+    pub fn find_or_add(&mut self, id: ObjectId, size: Size) -> Slot {
+        let hash = self.hash(id);
+        let number = self.search(hash, |slot| self[slot].id == id);
+        if !self.places[number].is_vacant() {
+            return self.places[number].slot;
         }
-        outcome
+        let Some(slot) = self.vacant.pop() else { return self.add_slot(id, size) };
+        (self[slot].id, self[slot].size) = (id, size);
+        self.places[number] = Place { hash, slot };
+        slot
     }
 
-    #[inline]
-    fn count_new(&mut self) {
-        self.len += 1;
-        if self.len > self.places.len() / 8 * 5 {
-            self.grow();
+    #[inline(always)]
+    pub fn remove_if_unused(&mut self, slot: Slot) {
+        if self[slot].chunks.is_unused() {
+            self.close_gap(self.search(self.hash(self[slot].id), |other| other == slot));
+            self.vacant.push(slot);
         }
     }
 
-    #[cold]
-    fn grow(&mut self) {
-        let mut doubled = Vec::with_capacity(2 * self.places.len());
-        #[cfg(all(target_os = "linux", target_pointer_width = "64"))]
-        crate::huge_pages::prefer(doubled.spare_capacity_mut());
-        doubled.resize(2 * self.places.len(), VACANT);
-        for object in std::mem::replace(&mut self.places, doubled) {
-            if !object.chunks.is_unused() {
-                let (Ok(place) | Err(place)) = self.search(object.id);
-                self.places[place] = object;
-            }
+    #[inline(never)]
+    fn add_slot(&mut self, id: ObjectId, size: Size) -> Slot {
+        if self.slots.len() > self.places.len() / 8 * 5 {
+            let doubled = 2 * self.places.len();
+            let mut places = with_room_for(doubled);
+            places.resize(doubled, Place::default());
+            let old = std::mem::replace(&mut self.places, places);
+            old.into_iter().filter(|it| !it.is_vacant()).for_each(|it| self.enter(it));
+            // Every slot that the index has room for, so that the array moves only now.
+            let mut slots = with_room_for(doubled / 8 * 5 + 1);
+            slots.append(&mut self.slots);
+            self.slots = slots;
         }
+        let slot = Slot(u32::try_from(self.slots.len()).expect("memory ends before 2^32 objects"));
+        self.slots.push(Object { id, size, chunks: ChunkSet::Empty(0) });
+        self.enter(Place { hash: self.hash(id), slot });
+        slot
     }
 
-    /// Moves back the entries that a search would no longer reach.
+    fn enter(&mut self, place: Place) {
+        let number = self.search(place.hash, |_| false);
+        self.places[number] = place;
+    }
+
+    /// Moves back the places that a search would no longer reach.
     #[inline]
     fn close_gap(&mut self, mut gap: usize) {
-        self.len -= 1;
-        let mut place = self.wrap(gap + 1);
-        while !self.places[place].chunks.is_unused() {
-            let from_home = self.wrap(place.wrapping_sub(self.home(self.places[place].id)));
-            if from_home >= self.wrap(place.wrapping_sub(gap)) {
-                self.places.swap(gap, place);
-                gap = place;
-            }
-            place = self.wrap(place + 1);
+        let mut number = self.wrap(gap + 1);
+        while let place = self.places[number]
+            && !place.is_vacant()
+        {
+            let from_home = self.wrap(number.wrapping_sub(place.hash as usize));
+            // If it has to stay, this copy is written over later.
+            self.places[gap] = place;
+            gap =
+                select_unpredictable(from_home >= self.wrap(number.wrapping_sub(gap)), number, gap);
+            number = self.wrap(number + 1);
         }
+        self.places[gap] = Place::default();
+    }
+}
+
+fn with_room_for<T>(count: usize) -> Vec<T> {
+    #[allow(unused_mut, reason = "only Linux has huge pages")]
+    let mut empty = Vec::with_capacity(count);
+    #[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+    crate::huge_pages::prefer(empty.spare_capacity_mut());
+    empty
+}
+
+impl Index<Slot> for Objects {
+    type Output = Object;
+
+    #[inline(always)]
+    fn index(&self, slot: Slot) -> &Object {
+        &self.slots[slot.0 as usize]
+    }
+}
+
+impl IndexMut<Slot> for Objects {
+    #[inline(always)]
+    fn index_mut(&mut self, slot: Slot) -> &mut Object {
+        &mut self.slots[slot.0 as usize]
     }
 }
 
@@ -158,16 +231,28 @@ mod tests {
         for step in 0..60_000 {
             let id = ObjectId(random.random_range(0..2_000));
             let pins = u16::from(random.random_bool(if step < 30_000 { 0.7 } else { 0.05 }));
-            let size = objects.change(id, Size(step), |object| {
-                *object.chunks.pins() = pins;
-                object.size
-            });
-            assert_eq!(size, *model.entry(id).or_insert(Size(step)));
+            assert_eq!(objects.find(id), model.get(&id).map(|&(slot, _)| slot));
+            let slot = objects.find_or_add(id, Size(step));
+            assert_eq!((slot, objects[slot].size), *model.entry(id).or_insert((slot, Size(step))));
+            *objects[slot].chunks.pins() = pins;
+            objects.remove_if_unused(slot);
             if pins == 0 {
                 model.remove(&id);
             }
-            assert_eq!(objects.len, model.len());
+            assert_eq!(objects.slots.len() - 1 - objects.vacant.len(), model.len());
         }
-        assert_eq!(objects.iter().map(|it| (it.id, it.size)).collect::<BTreeMap<_, _>>(), model);
+        let held: BTreeMap<_, _> = objects.iter().map(|it| (it.id, it.size)).collect();
+        assert_eq!(held, model.into_iter().map(|(id, (_, size))| (id, size)).collect());
+    }
+
+    /// Among this many, some are all but sure to share a hash.
+    #[test]
+    fn objects_of_one_hash_are_told_apart() {
+        let (mut objects, ids) = (Objects::new(), (0..400_000).map(ObjectId));
+        let slots: Vec<_> = ids.clone().map(|id| objects.find_or_add(id, Size(1))).collect();
+        slots.iter().step_by(2).for_each(|&slot| objects.remove_if_unused(slot));
+        for (id, slot) in ids.zip(slots) {
+            assert_eq!(objects.find(id), (id.0 % 2 == 1).then_some(slot));
+        }
     }
 }

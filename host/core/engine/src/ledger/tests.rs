@@ -115,8 +115,10 @@ fn step(
             let verdicts = [Verdict::Serve, Verdict::Fill, Verdict::Fill, Verdict::Redirect];
             let (verdict, evict) = (verdicts[usize::from(verdict % 4)], model.pick(evict));
             let span = ledger.chunking().span(&request).unwrap();
-            let decision = ledger.apply(&request, &span, verdict, request.may_fill, &evict);
+            let slot = ledger.pin(id, size).unwrap();
+            let decision = ledger.apply((&request, &span, slot), verdict, request.may_fill, &evict);
             let bytes = decision.map(|made| [made.filled_bytes.0, made.missed_bytes.0]);
+            ledger.unpin(slot);
             (next.request(&request, verdict, &evict), bytes)
         }
         Operation::Resize { capacity, evict } => {

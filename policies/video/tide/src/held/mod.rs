@@ -26,14 +26,20 @@ const JURY: usize = 64;
 const TRUST_IN_CURVE: u32 = 50;
 /// A rate that is to come counts for this much of one that is here.
 const TRUST_IN_LATER: f32 = 0.5;
+/// Samples that are read from memory at once, on a disk of so many chunks that they are not in the
+/// processor's cache.
+const TOGETHER: usize = 16;
+const TOGETHER_FROM: u32 = 16_384;
 
+/// In this order, what a sample reads lies between `serial` and `hits`.
 #[derive(Clone, Copy, Default)]
+#[repr(C)]
 struct Chunk {
-    title: Option<Slot>,
     serial: u32,
+    title: Option<Slot>,
     views_when_stored: u32,
-    hits: u16,
     point: Point,
+    hits: u16,
     is_runner_up: bool,
     /// In 255ths: the chance of a hit for which it was filled, until it has one.
     chance: u8,
@@ -246,24 +252,21 @@ impl Held {
         ahead.hits_in(&self.chunks, |chunk| chunk.serial);
     }
 
-    /// Reads what the next `N` samples will. Each takes three cache misses in a row, and with no branch
-    /// between them those of different samples overlap. It changes nothing.
+    /// Considers a sample as one by one. Each chunk takes three cache misses in a row, and with no
+    /// branch between them those of different chunks overlap.
     #[inline(never)]
-    pub fn warm_sample<const N: usize>(&self, titles: &Titles, disk: &Disk) {
-        /// A smaller disk's tables stay in the processor's cache.
-        const WORTH_IT_FROM: usize = 16_384;
-        if disk.len() < WORTH_IT_FROM {
-            return;
-        }
-        let (mut random, table, first) = (self.random.clone(), titles.known.table(), Slot::at(0));
-        let mut slots = [first; N];
-        slots.fill_with(|| self.all[Slot::at(random.below(self.len))].unwrap_or(first));
-        slots.iter_mut().for_each(|slot| *slot = self.chunks[*slot].title.unwrap_or(first));
-        black_box(
-            slots.iter().fold(0, |all, &slot| {
-                all ^ table.peek(slot, |title| title.serial ^ title.usage.tick)
-            }),
-        );
+    fn consider_together(&mut self, titles: &Titles, disk: &Disk) {
+        let first = Slot::at(0);
+        let mut slots = [first; TOGETHER];
+        slots.fill_with(|| Slot::at(self.random.below(self.len)));
+        let mut drawn = [None; TOGETHER];
+        drawn.iter_mut().zip(self.all.each(&slots)).for_each(|(drawn, slot)| *drawn = *slot);
+        slots = black_box(&drawn).map(|slot| slot.unwrap_or(first));
+        let chunks = self.chunks.each(&slots);
+        // Some lie across two cache lines.
+        black_box(chunks.iter().fold(0, |all, it| all ^ it.serial ^ u32::from(it.hits)));
+        titles.known.table().warm(&chunks.map(|chunk| chunk.title.unwrap_or(first)));
+        slots.iter().for_each(|&slot| self.consider(slot, titles, disk));
     }
 
     /// The least wanted chunk that the request does not need, with its hits a tick.
@@ -275,6 +278,10 @@ impl Held {
     ) -> Option<(f32, Slot)> {
         if self.len as usize <= disk.requested().len() && self.len as usize <= disk.held().count() {
             return None;
+        }
+        if samples as usize >= TOGETHER && self.len >= TOGETHER_FROM {
+            self.consider_together(titles, disk);
+            samples -= TOGETHER as u32;
         }
         loop {
             let Some(RunnerUp { rate: before, slot, request }) =
