@@ -3,7 +3,7 @@
 # singleton and a filter, under one `vm_id`, with settings in words, and no token on the route.
 set -eu
 link="cluster=fillgate-node token=$(cat ../link-token)"
-deadline=$(sed -n 's/.*deadline_ms[^0-9]*\([0-9]*\).*/\1/p' envoy.yaml)
+deadline=$(sed -n 's/.*deadline-ms=\([0-9]*\).*/\1/p' envoy.yaml)
 bootstrap="bootstrap_extensions:
   - name: envoy.bootstrap.wasm
     typed_config:
@@ -16,6 +16,6 @@ bootstrap="bootstrap_extensions:
           '@type': type.googleapis.com/google.protobuf.StringValue
           value: role=service $link
 $(sed -e '/x-fillgate-link/d' -e 's/^\( *\)runtime: .*/&\n\1vm_id: fillgate/' \
-    -e "s/value: .*deadline_ms.*/value: role=worker $link deadline-ms=$deadline/" envoy.yaml)"
+    -e "s/value: .*decider.*/value: role=worker $link deadline-ms=$deadline/" envoy.yaml)"
 shift 2
 exec envoy --config-yaml "$bootstrap" "$@"

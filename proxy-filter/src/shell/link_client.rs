@@ -80,7 +80,7 @@ impl LinkClient {
 
     fn is_main(&self) -> bool {
         match self.settings.role {
-            Role::Filter => main_thread::is_here(),
+            Role::Filter | Role::Decider => main_thread::is_here(),
             Role::Service => true,
             Role::Worker => false,
         }

@@ -20,7 +20,7 @@ impl Context for Stream {}
 
 impl HttpContext for Stream {
     fn on_http_request_headers(&mut self, _: usize, _: bool) -> Action {
-        if let Some(settings) = self.0.as_deref().filter(|settings| goes_to_node(settings)) {
+        if let Some(settings) = self.0.as_deref().filter(|settings| needs_mark(settings)) {
             let client = host::property(["source", "address"]);
             let client = client.and_then(|address| Some(address.parse::<SocketAddr>().ok()?.ip()));
             let value =
@@ -33,7 +33,12 @@ impl HttpContext for Stream {
 }
 
 /// A gateway's filter sees the requests of all its routes, and other backends must not get the token.
-fn goes_to_node(settings: &Settings) -> bool {
-    settings.role == Role::Worker
-        || host::property(["xds", "cluster_name"]).is_some_and(|name| name == settings.cluster)
+fn needs_mark(settings: &Settings) -> bool {
+    match settings.role {
+        Role::Decider => false,
+        Role::Worker => true,
+        Role::Filter | Role::Service => {
+            host::property(["xds", "cluster_name"]).is_some_and(|name| name == settings.cluster)
+        }
+    }
 }

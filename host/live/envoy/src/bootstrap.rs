@@ -71,15 +71,6 @@ pub fn reachable(mut address: SocketAddr) -> SocketAddr {
     address
 }
 
-/// The filter's settings, in JSON, which is YAML too.
-pub fn settings(config: &Config, cluster: &str, token: &str) -> Yaml {
-    let deadline = Yaml::number(config.deadline.as_millis() as u64);
-    Yaml::fill(
-        r#"{ "cluster": {{cluster}}, "token": {{token}}, "deadline_ms": {{deadline}} }"#,
-        &[("cluster", Yaml::text(cluster)), ("token", Yaml::text(token)), ("deadline", deadline)],
-    )
-}
-
 fn render(config: &Config, envoy: &Bootstrap, module: &str, token: &str) -> Result<Yaml> {
     let socket = |address: SocketAddr| Yaml::socket(address.ip(), address.port());
     let (node, receive_limit) =
@@ -96,12 +87,21 @@ fn render(config: &Config, envoy: &Bootstrap, module: &str, token: &str) -> Resu
     );
     // The node gives up on an origin first, and says why.
     let stream_timeout = config.client_timeout.max(5 * config.origin_timeout);
+    let decider = Yaml::fill(
+        r#"{ "role": "decider", "cluster": "fillgate-node", "token": {{token}} }"#,
+        &[("token", Yaml::text(token))],
+    );
+    // In a field that a route adds, `%` begins a variable.
+    let link_field = format!(
+        "{} client=%DOWNSTREAM_REMOTE_ADDRESS_WITHOUT_PORT% deadline-ms={}",
+        token.replace('%', "%%"),
+        config.deadline.as_millis()
+    );
     let mut slots = envoy.clients.slots(config.max_connections)?;
     slots.extend([
         ("module", Yaml::text(module)),
-        ("settings", Yaml::text(&settings(config, "fillgate-node", token).to_string())),
-        // In a field that a route adds, `%` begins a variable.
-        ("token_field", Yaml::text(&token.replace('%', "%%"))),
+        ("settings", Yaml::text(&decider.to_string())),
+        ("link_field", Yaml::text(&link_field)),
         ("listen", socket(config.listen)),
         ("node", node),
         ("admin", clients::admin(envoy.admin.map_or(private_socket, socket))),

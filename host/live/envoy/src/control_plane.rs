@@ -4,7 +4,7 @@ use fillgate_edge::link::MODULE_PATH;
 use fillgate_node::{Address, Config};
 
 use crate::yaml::Yaml;
-use crate::{EnvoyError, Result, bootstrap};
+use crate::{EnvoyError, Result};
 
 /// The most that an HTTPRoute takes.
 const MAX_HOSTNAMES: usize = 16;
@@ -87,11 +87,20 @@ impl Gateway {
             ("token", Yaml::text(&token)),
             ("module_url", Yaml::text(&format!("http://{host}:{port}{MODULE_PATH}"))),
             ("sha256", Yaml::text(&digest)),
-            ("settings", bootstrap::settings(config, &cluster, &token)),
+            ("settings", settings(config, &cluster, &token)),
             ("node_connections", Yaml::number(config.link_connections() as u64)),
             ("node_idle_timeout", Yaml::text(&format!("{idle_seconds}s"))),
         ];
         let template = [include_str!("templates/gateway-route.yaml"), template.trim_end()].concat();
         Ok(Yaml::fill(&template, &slots).to_string())
     }
+}
+
+/// The filter's settings, in JSON, which is YAML too.
+fn settings(config: &Config, cluster: &str, token: &str) -> Yaml {
+    let deadline = Yaml::number(config.deadline.as_millis() as u64);
+    Yaml::fill(
+        r#"{ "cluster": {{cluster}}, "token": {{token}}, "deadline_ms": {{deadline}} }"#,
+        &[("cluster", Yaml::text(cluster)), ("token", Yaml::text(token)), ("deadline", deadline)],
+    )
 }

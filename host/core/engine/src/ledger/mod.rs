@@ -144,7 +144,7 @@ impl Ledger {
     }
 
     /// Checks a verdict and carries it out. `slot` is that of the request's pin.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn apply<'a>(
         &'a mut self,
         (request, span, slot): (&'a Request, &ChunkSpan, Slot),
@@ -178,7 +178,7 @@ impl Ledger {
 
     /// Stores or renews a request's chunks. Returns the bytes filled, and the requested bytes
     /// among them.
-    #[inline(always)]
+    #[inline]
     fn admit(
         &mut self,
         (request, span, slot): (&Request, &ChunkSpan, Slot),
@@ -254,7 +254,7 @@ impl Ledger {
     }
 
     /// Removes a chunk, if it is held.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn remove(&mut self, chunk: ChunkId) -> Option<HeldChunk> {
         let slot = self.objects.find(chunk.object)?;
         let object = &mut self.objects[slot];
@@ -273,7 +273,7 @@ impl Ledger {
     }
 
     /// Evicts, then makes a change; if either is refused, puts the evicted chunks back.
-    #[inline(always)]
+    #[inline]
     fn after_evicting<T>(
         &mut self,
         evicted: &[ChunkId],

@@ -39,11 +39,10 @@ static_resources:
                         # PIECE 1: the route. A video may take any time to download.
                         - match: { prefix: "/" }
                           route: { cluster: fillgate-node, timeout: 0s }
-                          # With this, the node serves what it holds even when the filter is removed.
-                          request_headers_to_add: [{ header: { key: x-fillgate-link, value: {{token_field}} } }]
+                          # The node needs this, and with it serves what it holds even when the filter is removed.
+                          request_headers_to_add: [{ header: { key: x-fillgate-link, value: {{link_field}} } }]
                 http_filters:
-                  # PIECE 2: the filter, just before the router. It passes over requests that are
-                  # routed to other clusters.
+                  # PIECE 2: the filter, just before the router. It decides, and changes no request.
                   - name: fillgate
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm

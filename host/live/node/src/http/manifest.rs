@@ -44,8 +44,17 @@ impl Manifest {
 
     /// Whether a body that begins so is a manifest's.
     pub fn begins(start: &[u8]) -> bool {
-        let start = String::from_utf8_lossy(&start[..start.len().min(1_024)]);
-        let start = start.trim_start_matches('\u{feff}').trim_start();
+        fn trimmed(text: &str) -> &str {
+            text.trim_start_matches('\u{feff}').trim_start()
+        }
+        let start = &start[..start.len().min(1_024)];
+        // Media is slow to read as text, and shows what it is at once.
+        if !start.utf8_chunks().next().is_some_and(|it| trimmed(it.valid()).starts_with(['#', '<']))
+        {
+            return false;
+        }
+        let start = String::from_utf8_lossy(start);
+        let start = trimmed(&start);
         let is_xml = start.starts_with("<?xml") || start.starts_with("<!--");
         let has_root = |name| start.starts_with(name) || (is_xml && start.contains(name));
         start.starts_with("#EXTM3U") || has_root("<MPD") || has_root("<SmoothStreamingMedia")

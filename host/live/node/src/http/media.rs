@@ -21,7 +21,8 @@ pub fn content_type(response: &HeaderMap) -> String {
 pub fn has_extension(target: &str, extensions: &str) -> bool {
     let name = target.split('?').next().and_then(|path| path.rsplit('/').next());
     let extension = name.and_then(|name| name.rsplit_once('.')).unwrap_or_default().1;
-    extensions.split(' ').any(|known| known.eq_ignore_ascii_case(extension))
+    let mut known = extensions.as_bytes().split(|&byte| byte == b' ');
+    known.any(|known| known.eq_ignore_ascii_case(extension.as_bytes()))
 }
 
 /// Sound or moving pictures, which hold no URL and no user's name.

@@ -22,7 +22,9 @@ use crate::{NodeError, blocking, clock, folder, lock};
 /// How long a poll waits for instructions.
 const POLL_TIME: Duration = Duration::from_secs(1);
 /// How long those that nobody waits for are held, so that many go in one reply.
-const BATCH_TIME: Duration = Duration::from_millis(5);
+const BATCH_TIME: Duration = Duration::from_millis(25);
+/// How often a wait for other work looks at the session.
+const RECHECK_TIME: Duration = Duration::from_millis(50);
 /// How long a ping waits for its answer.
 const REPORT_TIME: Duration = Duration::from_secs(2);
 /// How long a successor waits for a sign of life from the copy that it replaces.
@@ -179,7 +181,7 @@ impl Link {
         self.checkpoint_wanted.notify_one();
         let gone = async {
             while self.session().as_ref().is_some_and(|it| it.id == id && it.is_ready()) {
-                sleep(10 * BATCH_TIME).await;
+                sleep(RECHECK_TIME).await;
             }
         };
         tokio::select! {
@@ -317,7 +319,7 @@ impl Link {
     /// stopping cannot wait for it to come back.
     pub async fn while_filter_stays(&self, work: impl Future<Output = ()>) {
         let mut work = std::pin::pin!(work);
-        while timeout(10 * BATCH_TIME, &mut work).await.is_err() {
+        while timeout(RECHECK_TIME, &mut work).await.is_err() {
             drop(self.session_unless(|session| session.holder().gone_for().is_some()));
         }
     }
