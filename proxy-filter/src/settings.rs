@@ -11,7 +11,8 @@ const KEYS: &str = "cluster, token, deadline_ms and role";
 pub enum Role {
     /// No `role`: an HTTP filter that marks the requests which are routed to the node, and decides.
     Filter,
-    /// `decider`: the same, where the route marks them. That spares every request three calls to Envoy.
+    /// `decider`: the same, where the route marks them, which spares each three calls to Envoy. It marks
+    /// them only if it has a deadline to pass on.
     Decider,
     /// `service`: a bootstrap singleton, which only decides.
     Service,
@@ -49,8 +50,6 @@ pub enum SettingsError {
     Missing(&'static str),
     #[error("role must be decider, service or worker, or be left out")]
     Role,
-    #[error("a decider takes no deadline_ms: put deadline-ms= in the field that its route adds")]
-    DeadlineOfDecider,
     #[error("token must be the text of DIR/link-token")]
     Token,
     #[error("{0} must be a positive whole number")]
@@ -83,9 +82,6 @@ impl Settings {
                 }
                 _ => return Err(SettingsError::UnknownKey(key)),
             }
-        }
-        if role == Role::Decider && deadline.is_some() {
-            return Err(SettingsError::DeadlineOfDecider);
         }
         let cluster = cluster.ok_or(SettingsError::Missing("cluster"))?;
         Ok(Self { role, cluster, token: token.ok_or(SettingsError::Missing("token"))?, deadline })
@@ -133,7 +129,6 @@ mod tests {
             ("role=worker cluster=n token=", "token is missing"),
             ("role=worker cluster=n secret", "word 3"),
             ("cluster=n token=secret deadline-ms=0", "deadline-ms must be a positive"),
-            ("role=decider cluster=n token=secret deadline-ms=9", "a decider takes no"),
             (r#"{"cluster": "n", "token": "secret""#, "line 1 column"),
             (r#"{"cluster": "n", "tokn": "secret"}"#, "`tokn` is none of"),
             (r#"{"cluster": ["n"], "token": "secret"}"#, "`cluster` must be a string"),

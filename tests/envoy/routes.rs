@@ -39,6 +39,31 @@ fn the_origin_sees_only_requests_as_the_route_leaves_them() {
     }
 }
 
+#[test]
+fn the_route_or_the_filter_names_the_client_as_envoy_knows_it() {
+    for is_by_filter in [false, true] {
+        let Some(mut gateway) = Gateway::prepare("--access-log log.jsonl") else { return };
+        // The node trusts no hop, and by itself would name Envoy's peer.
+        gateway.manager()["xff_num_trusted_hops"] = 1.into();
+        if is_by_filter {
+            gateway.routes()[0]["request_headers_to_add"] = json!([]);
+            gateway.set("deadline_ms", 19_000);
+        }
+        let _envoy = gateway.start();
+        let forged = "x-fillgate-link: guess client=192.0.2.9";
+        gateway
+            .node
+            .get(&object("film", 9), &["X-Forwarded-For: 192.0.2.7", forged])
+            .is(200, "fill");
+        let line = crate::support::eventually("it is logged", || {
+            let log = gateway.node.scratch.read("log.jsonl");
+            serde_json::from_str::<serde_json::Value>(log.lines().find(|it| it.contains("film"))?)
+                .ok()
+        });
+        assert_eq!(line["client"], "192.0.2.7", "{line}");
+    }
+}
+
 /// HS256 of `{"iss":"shop"}`, and its key.
 const JWT: &str =
     "eyJhbGciOiJIUzI1NiJ9.eyJpc3MiOiJzaG9wIn0.5YeSy4QDZgAO_goXn2uTGT-eDcm2_-6K6K45bzJPC00";

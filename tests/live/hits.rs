@@ -40,8 +40,7 @@ fn the_short_way_gives_the_responses_and_accounts_of_the_long_one(front: Front) 
     // A request that could be redirected waits for its verdict, though `lru` redirects none.
     let [short, long] = ["", "--redirect-to http://parent.test"].map(|flag| {
         let flags = format!("--policy lru --memory 100KiB --access-log log.jsonl {flag}");
-        let (origin, node) = pair(front, &flags);
-        origin.behave(|_, reply| reply.with("x-goog-hash", "crc32c=AAAAAA=="));
+        let (_origin, node) = pair(front, &flags);
         let mut responses = Vec::new();
         for film in films.clone().cycle().take(FILMS * ROUNDS) {
             responses.extend(REQUESTS.map(|fields| lasting(node.get(&film, fields))));

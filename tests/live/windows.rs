@@ -214,6 +214,8 @@ fn a_probe_asks_for_no_more_than_the_client(front: Front) {
         node.get_range(&film, bytes.clone()).is(206, outcome).holds(&part(&film, 0, bytes.clone()));
     }
     assert_eq!(node.get(&object("known", 8 * MIB), &["If-None-Match: \"v0\""]).status, 304);
+    // The 304 needs only the head of the origin's answer.
+    eventually("the probe's byte is sent", || (origin.sent() > 2 * 4_096).then_some(()));
     assert_eq!(origin.sent(), 2 * 4_096 + 1);
     node.shows(json!({"origin_bytes": origin.sent()}));
 

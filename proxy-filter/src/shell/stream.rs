@@ -35,9 +35,9 @@ impl HttpContext for Stream {
 /// A gateway's filter sees the requests of all its routes, and other backends must not get the token.
 fn needs_mark(settings: &Settings) -> bool {
     match settings.role {
-        Role::Decider => false,
+        Role::Decider if settings.deadline.is_none() => false,
         Role::Worker => true,
-        Role::Filter | Role::Service => {
+        Role::Filter | Role::Decider | Role::Service => {
             host::property(["xds", "cluster_name"]).is_some_and(|name| name == settings.cluster)
         }
     }
