@@ -42,7 +42,8 @@ fn the_origin_sees_only_requests_as_the_route_leaves_them() {
 #[test]
 fn the_route_or_the_filter_names_the_client_as_envoy_knows_it() {
     for is_by_filter in [false, true] {
-        let Some(mut gateway) = Gateway::prepare("--access-log log.jsonl") else { return };
+        let flags = "--disk 32KiB --redirect-to 192.0.2.7/32=http://near.test";
+        let Some(mut gateway) = Gateway::prepare(flags) else { return };
         // The node trusts no hop, and by itself would name Envoy's peer.
         gateway.manager()["xff_num_trusted_hops"] = 1.into();
         if is_by_filter {
@@ -51,16 +52,9 @@ fn the_route_or_the_filter_names_the_client_as_envoy_knows_it() {
         }
         let _envoy = gateway.start();
         let forged = "x-fillgate-link: guess client=192.0.2.9";
-        gateway
-            .node
-            .get(&object("film", 9), &["X-Forwarded-For: 192.0.2.7", forged])
-            .is(200, "fill");
-        let line = crate::support::eventually("it is logged", || {
-            let log = gateway.node.scratch.read("log.jsonl");
-            serde_json::from_str::<serde_json::Value>(log.lines().find(|it| it.contains("film"))?)
-                .ok()
-        });
-        assert_eq!(line["client"], "192.0.2.7", "{line}");
+        let film = object("film", 3 * CHUNK);
+        let response = gateway.node.get(&film, &["X-Forwarded-For: 192.0.2.7", forged]);
+        assert_eq!(response.fields.get("location"), Some(&*format!("http://near.test{film}")));
     }
 }
 
