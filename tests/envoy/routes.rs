@@ -54,7 +54,10 @@ fn the_route_or_the_filter_names_the_client_as_envoy_knows_it() {
         let forged = "x-fillgate-link: guess client=192.0.2.9";
         let film = object("film", 3 * CHUNK);
         let response = gateway.node.get(&film, &["X-Forwarded-For: 192.0.2.7", forged]);
-        assert_eq!(response.fields.get("location"), Some(&*format!("http://near.test{film}")));
+        assert_eq!(
+            response.fields.get("location"),
+            Some(&*format!("http://near.test{film}?fillgate-hop=1"))
+        );
     }
 }
 
